@@ -10,7 +10,7 @@ export const Label = {
   target: `${DOMAIN}/target`,
   /** The run that an object belongs to. */
   run: `${DOMAIN}/run`,
-  /** What an object is to its run: plan, controls, runner, journal, mover, step and so on. */
+  /** What an object is to its run or autoscaler: plan, controls, runner, journal, hand-over and so on. */
   part: `${DOMAIN}/part`,
 } as const;
 

@@ -12,7 +12,10 @@ export function scalingStateName(statefulSet: string): string {
 
 export const ScalerEnv = { statefulSet: 'STATEFULSET', namespace: 'POD_NAMESPACE' } as const;
 
-/** The argument that makes the scaler program take `spec.replicas` over from the deploy tool, and exit. */
+/** `true` on a StatefulSet whose manifest leaves `replicas` to an autoscaler. */
+export const AUTOSCALED_LABEL = `${DOMAIN}/autoscaled`;
+
+/** Taking `spec.replicas` over from the deploy tool: the scaler program's argument, and its Job's `Label.part`. */
 export const HAND_OVER = 'hand-over';
 
 /** `<old>-to-<new>`, on a StatefulSet: this scale-in is meant. It counts in a change to the set, not to its Scale. */

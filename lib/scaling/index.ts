@@ -1,2 +1,3 @@
 export * from './one-way-autoscaler';
+export * from './replica-count-policy';
 export * from './rule-autoscaler';

@@ -1,6 +1,7 @@
 import type { ApiObject } from 'cdk8s';
 import { allow, identity, type Manifest } from '../formats/access';
-import { joinName, Label, shortHash, Stage } from '../formats/names';
+import { joinName, Label, lockName, shortHash, Stage } from '../formats/names';
+import { HAND_OVER } from '../formats/scaling-names';
 import { runFirst } from '../synth/ordering';
 import type { PodSpec } from '../synth/pod-spec';
 import type { ScaledSet } from './scaled-set';
@@ -25,11 +26,13 @@ export function handOverAccount(set: ScaledSet): string {
 export function addHandOver(set: ScaledSet, pod: PodSpec, prerequisites: readonly ApiObject[] = []): void {
   const serviceAccountName = handOverAccount(set);
   const rules = [
-    allow(['get'], 'statefulsets.apps', [set.name]),
-    allow(['patch'], 'statefulsets/status.apps', [set.name]),
+    // The status subresource would do for the annotation, but a namespace's admin may not grant that.
+    allow(['get', 'patch'], 'statefulsets.apps', [set.name]),
     allow(['patch'], 'statefulsets/scale.apps', [set.name]),
+    allow(['get'], 'leases.coordination.k8s.io', [lockName(set.name)]),
   ];
   const manifest = job([set.name, 'handover'], { ...pod, serviceAccountName }, set.declared);
-  const [handOver, ...access] = set.emit('HandOver', [manifest, ...identity(serviceAccountName, rules)], FIRST_STAGE);
+  const labels = { ...FIRST_STAGE, [Label.part]: HAND_OVER };
+  const [handOver, ...access] = set.emit('HandOver', [manifest, ...identity(serviceAccountName, rules)], labels);
   runFirst(handOver, [...access, ...prerequisites], [set.object]);
 }

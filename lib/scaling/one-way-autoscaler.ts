@@ -1,7 +1,7 @@
 import type { ApiObject } from 'cdk8s';
 import { Metric, MetricTarget, type ScalingRules, type Workload } from 'cdk8s-plus-27';
 import { Construct } from 'constructs';
-import { joinName } from '../formats/names';
+import { joinName, lockName } from '../formats/names';
 import { SWITCH_LABEL } from '../formats/scaling-labels';
 import { runFirst } from '../synth/ordering';
 import type { PodSpec } from '../synth/pod-spec';
@@ -87,7 +87,7 @@ export class OneWayAutoscaler extends Construct {
     ({ minReplicas: this.minReplicas, maxReplicas: this.maxReplicas } = set.bounds(props, false, problems));
     this.checkProps(problems);
     problems.throwIfAny();
-    set.takeCharge(false, ({ metadata, spec }, found) => {
+    set.takeCharge(({ metadata, spec }, found) => {
       checkMetrics(metrics, spec.template.spec, found);
       const isRuled = metadata.labels?.[SWITCH_LABEL] === 'true';
       found.addUnless(!isRuled, `the label ${SWITCH_LABEL} gives the target a second scaler; remove it`);
@@ -105,7 +105,8 @@ export class OneWayAutoscaler extends Construct {
     if (props.hook === FloorHook.POST_START) raiseInPostStart(props.target, scripts, set);
     else raiseInInitContainer(props.target, scripts, this.image);
 
-    const handOver = scriptCommand('hand-over.sh', { SET: set.name, PATIENCE: JOB_PATIENCE_SECONDS });
+    const inputs = { SET: set.name, LOCK: lockName(set.name), PATIENCE: JOB_PATIENCE_SECONDS };
+    const handOver = scriptCommand('hand-over.sh', inputs);
     addHandOver(set, this.jobPod('hand-over', handOver, scripts), [scripts, ...access]);
     if (this.minReplicas > 1) this.addFirstFloor(autoscaler, scripts, access);
   }

@@ -73,7 +73,7 @@ export class RuleAutoscaler extends Construct {
       props.target.metadata.addLabel(key, value);
     }
     problems.throwIfAny();
-    set.takeCharge(shrinks, ({ metadata }, found) => checkLabels(metadata.labels ?? {}, rules, found));
+    set.takeCharge(({ metadata }, found) => checkLabels(metadata.labels ?? {}, rules, found));
 
     const access = set.emit('', scalerAccess(set.name, set.namespace, sources));
     const pod = scalerPod(set.name, props.runtime, { ports: [{ name: 'metrics', containerPort: METRICS_PORT }] });

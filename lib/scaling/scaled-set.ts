@@ -3,6 +3,7 @@ import type { IScalable, Workload } from 'cdk8s-plus-27';
 import type { Construct } from 'constructs';
 import type { Manifest } from '../formats/access';
 import { Label, Stage } from '../formats/names';
+import { AUTOSCALED_LABEL } from '../formats/scaling-names';
 import { emit } from '../synth/emit';
 import type { PodTemplate } from '../synth/pod-spec';
 import { Problems } from '../synth/problems';
@@ -71,7 +72,7 @@ export class ScaledSet {
   }
 
   /** Takes `replicas` out of the manifest. `check` sees the set as it is rendered, with every patch and sidecar. */
-  takeCharge(shrinks: boolean, check: (set: RenderedSet, problems: Problems) => void): void {
+  takeCharge(check: (set: RenderedSet, problems: Problems) => void): void {
     const { target, scaler } = this;
     target.markHasAutoscaler();
     // A cdk8s-plus HorizontalPodAutoscaler calls this without asking whether there is another.
@@ -79,6 +80,7 @@ export class ScaledSet {
       throw new Error(`${scaler.node.path}: ${target.node.path} is given a second autoscaler; remove one of the two`);
     };
     target.metadata.addLabel(Label.stage, Stage.workload);
+    target.metadata.addLabel(AUTOSCALED_LABEL, 'true');
 
     const validate = (): string[] => {
       const problems = new Problems(scaler);
@@ -88,7 +90,7 @@ export class ScaledSet {
         `a patch sets replicas to ${set.spec.replicas}, which each deploy would restore; give minReplicas instead`,
       );
       problems.addUnless(
-        shrinks || set.spec.persistentVolumeClaimRetentionPolicy?.whenScaled !== 'Delete',
+        set.spec.persistentVolumeClaimRetentionPolicy?.whenScaled !== 'Delete',
         `${target.node.path} deletes its claims whenScaled, so one mistaken scale-in would destroy data; retain them`,
       );
       check(set, problems);

@@ -31,7 +31,7 @@ export function scriptsVolume(configMap: string): Named {
 /** The inputs are set by `env`, so that a hook adds nothing to the environment of the app. */
 export function scriptCommand(
   script: (typeof FILES)[number],
-  inputs: { SET: string; PATIENCE: number; FIRST?: number; FLOOR?: number },
+  inputs: { SET: string; PATIENCE: number; FIRST?: number; FLOOR?: number; LOCK?: string },
   { mayFail }: { mayFail?: boolean } = {},
 ): string[] {
   const env = Object.entries(inputs).map(([name, value]) => `STATEFULKIT_${name}=${value}`);

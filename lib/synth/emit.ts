@@ -2,7 +2,7 @@ import { ApiObject, JsonPatch } from 'cdk8s';
 import type { Construct } from 'constructs';
 import type { Manifest } from '../formats/access';
 
-const CLUSTER_SCOPED = /^(ClusterRole|ValidatingAdmissionPolicy)(Binding)?$/;
+const CLUSTER_SCOPED = /^(ClusterRole|(Validating|Mutating)AdmissionPolicy)(Binding)?$/;
 
 /** Adds a manifest to the chart as it is: a plain ApiObject, unlike a typed one, drops no field. */
 export function emit(scope: Construct, id: string, manifest: Manifest): ApiObject {

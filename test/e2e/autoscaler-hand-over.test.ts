@@ -1,34 +1,62 @@
-import { OneWayAutoscaler, RuleAutoscaler, Runtime } from 'statefulkit';
-import { appliedReplicas, floorOf, NEVER, replicasOf, sleeper } from './scaling/support';
-import { clusterTest, eventually, RUNTIME_IMAGE } from './support';
+import { setTimeout as sleep } from 'node:timers/promises';
+import { OneWayAutoscaler } from 'statefulkit';
+import { runFromManual } from './cli/manual';
+import { IDLE_SCALERS } from './scaling/scalers';
+import { appliedReplicas, countsDuring, floorOf, NEVER, replicasOf, sleeper } from './scaling/support';
+import { clusterTest, eventually, type Namespace } from './support';
 
-const SCALERS = {
-  OneWayAutoscaler: (chart, target) => new OneWayAutoscaler(chart, 's', { target, maxReplicas: 4, metrics: NEVER }),
-  RuleAutoscaler: (chart, target) => {
-    const runtime = new Runtime(chart, 'runtime', { image: RUNTIME_IMAGE });
-    new RuleAutoscaler(chart, 's', { target, maxReplicas: 4, rules: ['cpu-request_greater_9000_scale'], runtime });
-  },
-};
 // Text that the script must not take for the fields that it looks for.
 const metadata = { annotations: { note: '{"replicas":7,"a":"\\ ü $x `y` %s &"}', replicas: '8' } };
 
-for (const [kind, addScaler] of Object.entries(SCALERS)) {
+/** Gives the flag with which kubectl acts as a user who has the role `admin` in this namespace, and no other. */
+async function asAdmin(namespace: Namespace) {
+  await namespace.kubectl(['create', 'rolebinding', 'deployer', '--clusterrole', 'admin', '--user', 'deployer']);
+  await eventually(() => namespace.kubectl(['get', 'pods', '--as=deployer']));
+  return '--as=deployer';
+}
+
+for (const [kind, addScaler] of Object.entries(IDLE_SCALERS)) {
   for (const flag of ['--server-side=false', '--server-side']) {
-    clusterTest(`adding a ${kind} to a running app keeps its replicas (${flag})`, async (namespace) => {
-      await namespace.apply((chart) => sleeper(chart, { replicas: 2, metadata }), flag);
-      await namespace.rolledOut('statefulset/db');
-      const manifests = namespace.synth((chart) => addScaler(chart, sleeper(chart, { metadata })));
-      expect(await appliedReplicas(namespace, manifests, flag, '--dry-run=server')).toBe(1);
+    clusterTest(
+      `the manual's lines add a ${kind} and keep the count, also after a revert (${flag})`,
+      async (namespace) => {
+        const admin = await asAdmin(namespace);
+        const fixed = namespace.synth((chart) => sleeper(chart, { replicas: 2, metadata }));
+        const scaled = namespace.synth((chart) => addScaler(chart, sleeper(chart, { metadata })));
+        const addByTheManual = () =>
+          runFromManual(namespace, 'autoscaling.md', 'Adding an autoscaler to a running app', (script) =>
+            script.replaceAll('dist/', scaled).replaceAll('kubectl apply', `kubectl apply ${flag} ${admin}`),
+          );
+        await namespace.apply(fixed, flag);
+        await namespace.rolledOut('statefulset/db');
+        expect(await appliedReplicas(namespace, scaled, flag, '--dry-run=server')).toBe(1);
 
-      await namespace.apply(manifests, flag, '--selector', 'statefulkit.io/stage=migrate');
-      await namespace.kubectl(['wait', 'job', '--all', '--for', 'condition=Complete', '--timeout', '420s']);
-      expect(await appliedReplicas(namespace, manifests, flag)).toBe(2);
-
-      await namespace.kubectl(['scale', 'statefulset/db', '--replicas', '3']);
-      expect(await appliedReplicas(namespace, manifests, flag)).toBe(3);
-      expect((await namespace.get('statefulset', 'db')).metadata.annotations).toMatchObject(metadata.annotations);
-    });
+        const counts = await countsDuring(namespace, 'db', async () => {
+          await addByTheManual();
+          await namespace.apply(fixed, flag);
+          await addByTheManual();
+          await namespace.kubectl(['scale', 'statefulset/db', '--replicas', '3']);
+          await namespace.apply(scaled, flag);
+        });
+        expect(counts).toEqual([2, 3]);
+        expect((await namespace.get('statefulset', 'db')).metadata.annotations).toMatchObject(metadata.annotations);
+      },
+    );
   }
+
+  clusterTest(`the hand-over of a ${kind} waits for a set that a migration has yet to recreate`, async (namespace) => {
+    const lock = { metadata: { name: 'db-migration-lock' }, spec: { holderIdentity: 'move/' } };
+    await namespace.apply([{ apiVersion: 'coordination.k8s.io/v1', kind: 'Lease', ...lock }]);
+    const scaled = namespace.synth((chart) => addScaler(chart, sleeper(chart)));
+    await namespace.apply(scaled, '--selector', 'statefulkit.io/stage=migrate');
+    await eventually(async () => (await namespace.list('pods'))[0].status.phase !== 'Pending', { timeoutMs: 300_000 });
+    // Time enough to look for the set, and not find it.
+    await sleep(4000);
+
+    await namespace.apply((chart) => sleeper(chart, { replicas: 2 }));
+    await namespace.kubectl(['wait', 'job', '--all', '--for', 'condition=Complete', '--timeout', '420s']);
+    expect(await appliedReplicas(namespace, scaled)).toBe(2);
+  });
 }
 
 clusterTest('minReplicas is reached with no load, and raising it restarts no replica', async (namespace) => {

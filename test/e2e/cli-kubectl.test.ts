@@ -1,8 +1,8 @@
-import { OneWayAutoscaler, Runtime, type StatefulAppProps, StorageMigration } from 'statefulkit';
+import { RuleAutoscaler, Runtime, type StatefulAppProps, StorageMigration } from 'statefulkit';
 import { runFromManual } from './cli/manual';
 import { cliIn } from './cli/statefulkit';
 import { claims, lives, QUICK, volume, Writer } from './migration';
-import { NEVER, sleeper } from './scaling/support';
+import { countsDuring, sleeper } from './scaling/support';
 import { clusterTest, type Namespace, RUNTIME_IMAGE } from './support';
 
 /** Each deploys a folder whose storage has changed, and returns when that is done. */
@@ -55,13 +55,34 @@ for (const [way, deploy] of Object.entries(WAYS)) {
   }
 }
 
-clusterTest('statefulkit apply adds an autoscaler to a running app without shrinking it', async (namespace) => {
-  const cli = cliIn(namespace);
-  await cli.run(`apply ${namespace.synth((chart) => sleeper(chart, { replicas: 2 }))}`);
-  await namespace.rolledOut('statefulset/db');
-  const scaled = namespace.synth(
-    (chart) => new OneWayAutoscaler(chart, 's', { target: sleeper(chart), maxReplicas: 4, metrics: NEVER }),
+for (const flags of ['', ' --server-side']) {
+  clusterTest(
+    `statefulkit apply${flags} adds an autoscaler with a migration, and after a revert`,
+    async (namespace) => {
+      const deploy = (define) => cliIn(namespace).run(`apply ${namespace.synth(define)}${flags}`);
+      const app = (chart, storageClass) => sleeper(chart, { replicas: 2, storage: [volume('data', { storageClass })] });
+      const scaled = (chart) => {
+        const target = app(chart, 'premium');
+        const runtime = new Runtime(chart, 'runtime', { image: RUNTIME_IMAGE });
+        new StorageMigration(chart, 'move', { ...QUICK, target, runtime });
+        new RuleAutoscaler(chart, 's', {
+          target,
+          minReplicas: 1,
+          maxReplicas: 4,
+          rules: ['cpu-request_greater_9000_reduce'],
+          runtime,
+        });
+      };
+      await deploy((chart) => app(chart, 'standard'));
+      await namespace.rolledOut('statefulset/db');
+
+      const counts = await countsDuring(namespace, 'db', async () => {
+        await deploy(scaled);
+        await deploy((chart) => app(chart, 'premium'));
+        await deploy(scaled);
+      });
+      expect(counts).toEqual([2]);
+      expect((await claims(namespace))['data-db-1'].storageClass).toBe('premium');
+    },
   );
-  expect(await cli.run(`apply ${scaled}`)).toMatch(/Waiting for job\/[^]*statefulset.apps\/db configured/);
-  expect((await namespace.get('statefulset', 'db')).spec.replicas).toBe(2);
-});
+}

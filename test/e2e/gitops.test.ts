@@ -6,6 +6,8 @@ import { Runtime, StorageMigration } from 'statefulkit';
 import { parseAllDocuments } from 'yaml';
 import { readManifests } from '../support/examples';
 import { claims, ended, lives, migrate, moving, QUICK, volume, Writer } from './migration';
+import { IDLE_SCALERS } from './scaling/scalers';
+import { countsDuring, sleeper } from './scaling/support';
 import { clusterTest, kubectl, type Namespace, RUNTIME_IMAGE } from './support';
 
 const AS_CONTROLLER = ['--server-side', '--force-conflicts', '--field-manager', 'gitops'];
@@ -103,5 +105,12 @@ for (const [order, split] of Object.entries(ORDERS)) {
     await applyInTurn(namespace, groups);
     expect((await claims(namespace))['data-db-0'].storageClass).toBe('premium');
     await writer.expectIntact('db-0');
+  });
+
+  clusterTest(`in the order of ${order}, adding an autoscaler keeps the count`, async (namespace) => {
+    await namespace.apply((chart) => sleeper(chart, { replicas: 2 }), ...AS_CONTROLLER);
+    const scaled = namespace.synth((chart) => IDLE_SCALERS.OneWayAutoscaler(chart, sleeper(chart)));
+    const groups = await split(namespace, scaled);
+    expect(await countsDuring(namespace, 'db', () => applyInTurn(namespace, groups))).toEqual([2]);
   });
 }

@@ -1,6 +1,7 @@
 import { join } from 'node:path';
 import { claims, lives } from './migration';
 import { pulumiTest, stackOf } from './pulumi/stack';
+import { countsDuring } from './scaling/support';
 import { eventually, kubectlJson, type Namespace, RUNTIME_IMAGE } from './support';
 
 const classOf = async (namespace: Namespace, claim = 'data-db-0') => (await claims(namespace))[claim].storageClass;
@@ -100,18 +101,19 @@ pulumiTest(
   },
 );
 
-pulumiTest('an update keeps an autoscaled count and floor', async (namespace) => {
-  const stack = await deployed(namespace, { autoscaled: 'true' });
+pulumiTest('adding an autoscaler keeps the count, and a later update keeps the count and floor', async (namespace) => {
+  const stack = await deployed(namespace, { replicas: '2' });
+  expect(await countsDuring(namespace, 'db', () => stack.succeed('up', { autoscaled: 'true' }))).toEqual([2]);
   const counts = async () => [
     (await namespace.get('statefulset', 'db')).spec.replicas,
     (await namespace.get('hpa', 'db')).spec.minReplicas,
   ];
-  await namespace.kubectl(['scale', 'statefulset/db', '--replicas', '2']);
-  await eventually(async () => expect(await counts()).toEqual([2, 2]));
+  await namespace.kubectl(['scale', 'statefulset/db', '--replicas', '3']);
+  await eventually(async () => expect(await counts()).toEqual([3, 3]));
 
   await stack.expectNoChange({ refresh: true });
   expect(on('StatefulSet', (await stack.succeed('up', { version: '2' })).steps)).toEqual(['update']);
-  expect(await counts()).toEqual([2, 2]);
+  expect(await counts()).toEqual([3, 3]);
 });
 
 pulumiTest('a migration outlives its timeout, and rolls back when the change is withdrawn', async (namespace) => {

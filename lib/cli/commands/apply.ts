@@ -1,7 +1,7 @@
 import { Command } from 'commander';
-import { Label, Stage } from '../../formats/names';
-import { outcomeOf } from '../../runtime/kube/jobs';
-import { Jobs, type KubeObject } from '../../runtime/kube/resources';
+import { AUTOSCALED_LABEL } from '../../formats/scaling-names';
+import type { KubeObject } from '../../runtime/kube/resources';
+import { handOver } from '../../runtime/scaler/hand-over';
 import type { KubeDocument } from '../files/documents';
 import { type DeclaredRun, declaredRuns, readManifests, waitsFor } from '../files/manifests';
 import { clearAttempt } from '../runs/again';
@@ -49,7 +49,10 @@ async function apply(session: Session, path: string, flags: Flags): Promise<void
   );
   try {
     await seeAllThrough(session, migrations);
-    for (const job of objects.filter(isPreparation)) await awaitJob(session, job);
+    // The autoscaler's own Job does the same, but may be left over from a deploy that has since been reverted.
+    for (const { metadata } of objects.filter(isAutoscaled)) {
+      await handOver(session.kube(metadata?.namespace), metadata?.name ?? '');
+    }
   } catch (error) {
     if (later.length > 0) session.screen.warn(`Not applied: ${later.map(({ value }) => nameOf(value)).join(', ')}`);
     throw error;
@@ -105,22 +108,8 @@ async function kubectlApply(session: Session, documents: readonly KubeDocument[]
   if (!(await session.host.kubectl(['apply', '--filename=-', ...args], input, output))) throw new Reported();
 }
 
-/** A Job that is no run but must also come first, such as the one that hands a replica count to an autoscaler. */
-function isPreparation({ kind, metadata }: KubeObject): boolean {
-  return kind === 'Job' && metadata?.labels?.[Label.stage] === Stage.migrate && !metadata.labels[Label.run];
-}
-
-async function awaitJob(session: Session, { metadata }: KubeObject): Promise<void> {
-  const kube = session.kube(metadata?.namespace);
-  const name = metadata?.name;
-  session.say(`Waiting for job/${name}`);
-  const outcome = await kube.of(Jobs).until({ name }, ([job]) => (job ? outcomeOf(job) : 'Deleted'));
-  if (outcome === 'Deleted') throw new Error(`job/${name} was deleted; apply again`);
-  if (outcome === 'Failed') {
-    throw new Error(
-      `job/${name} failed; see "kubectl logs -n ${kube.namespace} job/${name}", delete it and apply again`,
-    );
-  }
+function isAutoscaled({ kind, metadata }: KubeObject): boolean {
+  return kind === 'StatefulSet' && metadata?.labels?.[AUTOSCALED_LABEL] === 'true';
 }
 
 function isJobOf(runs: readonly DeclaredRun[], { kind, metadata }: KubeObject): boolean {

@@ -43,4 +43,9 @@ field_of() {
   printf '%s\n' "$1" | sed -n "/^  \"$2\": {/,/^  }/s/^    \"$3\": \"\{0,1\}\([0-9]*\).*/\1/p"
 }
 
+# has_field ANSWER SECTION NAME: whether that field is there, whatever it holds.
+has_field() {
+  [ -n "$(printf '%s\n' "$1" | sed -n "/^  \"$2\": {/,/^  }/{/^    \"$3\": /p;}")" ]
+}
+
 renew_patience

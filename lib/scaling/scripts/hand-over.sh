@@ -1,6 +1,6 @@
 #!/bin/sh
 # Makes it safe to drop `replicas` from a running set's manifest, which would otherwise reset it to 1.
-# It changes no count. STATEFULKIT_SET: the name of the StatefulSet.
+# It changes no count. STATEFULKIT_SET: the name of the StatefulSet. STATEFULKIT_LOCK: the Lease of its migrations.
 set -eu
 # shellcheck source=api.sh
 . "$(dirname "$0")/api.sh"
@@ -18,8 +18,7 @@ forget_applied_replicas() {
   # In a file, as it may be longer than a command line, and may hold the secrets of someone's environment.
   printf '{"metadata": {"resourceVersion": "%s", "annotations": {"%s": %s}}}' \
     "$(field_of "$answer" metadata resourceVersion)" "$annotation" "$without" >"${TMPDIR:-/tmp}/patch.json"
-  # The status subresource can write annotations and, unlike the set itself, cannot change what the pods run.
-  answer=$(api apps/v1 "$set/status?pretty=true" \
+  answer=$(api apps/v1 "$set?pretty=true" \
     --request PATCH --header 'Content-Type: application/merge-patch+json' --data "@${TMPDIR:-/tmp}/patch.json")
   [ "$(status_of "$answer")" = 200 ]
 }
@@ -34,13 +33,27 @@ share_replicas() {
   [ "$(status_of "$answer")" = 200 ]
 }
 
+# A migration deletes the set and creates it again, as it was before the deletion.
+has_no_migration() {
+  answer=$(api coordination.k8s.io/v1 "leases/$STATEFULKIT_LOCK?pretty=true")
+  case $(status_of "$answer") in
+  200) ! has_field "$answer" spec holderIdentity ;;
+  *) [ "$(status_of "$answer")" = 404 ] ;;
+  esac
+}
+
+is_there_to_stay() {
+  [ "$(status_of "$answer")" = 200 ] && ! has_field "$answer" metadata deletionTimestamp
+}
+
 while :; do
   answer=$(api apps/v1 "$set?pretty=true")
   if [ "$(status_of "$answer")" = 404 ]; then
-    echo "$STATEFULKIT_SET does not exist yet"
-    exit 0
-  fi
-  if [ "$(status_of "$answer")" = 200 ] && forget_applied_replicas && share_replicas; then
+    if has_no_migration; then
+      echo "$STATEFULKIT_SET does not exist yet"
+      exit 0
+    fi
+  elif is_there_to_stay && forget_applied_replicas && share_replicas; then
     echo "the manifest of $STATEFULKIT_SET may now leave out replicas"
     exit 0
   fi

@@ -14,6 +14,7 @@ new StatefulChart('shop', {
   define: (chart, { version }) => {
     const storageClass = config.require('storageClass');
     const target = new StatefulApp(chart, 'db', {
+      replicas: config.getBoolean('autoscaled') ? undefined : config.getNumber('replicas'),
       containers: [
         {
           image: 'busybox',

@@ -37,3 +37,14 @@ export async function appliedReplicas(namespace: Namespace, folder: string, ...f
   const only = ['--selector', 'statefulkit.io/stage=workload', '--output', 'json'];
   return JSON.parse(await namespace.apply(folder, ...only, ...flags)).spec.replicas;
 }
+
+/** Every count that the API server stores for a set from now until `body` has run, however briefly. */
+export async function countsDuring(namespace: Namespace, set: string, body: () => Promise<unknown>) {
+  const sets = `/apis/apps/v1/namespaces/${namespace.name}/statefulsets?fieldSelector=metadata.name=${set}`;
+  const { metadata, items } = JSON.parse(await namespace.kubectl(['get', '--raw', sets]));
+  await body();
+  const replay = `${sets}&watch=true&resourceVersion=${metadata.resourceVersion}&timeoutSeconds=3`;
+  const events = (await namespace.kubectl(['get', '--raw', replay])).split('\n').map((line) => JSON.parse(line));
+  const counts = [...items, ...events.map(({ object }) => object)].map(({ spec }) => spec.replicas);
+  return counts.filter((count, index) => count !== counts[index - 1]);
+}

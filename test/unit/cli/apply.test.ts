@@ -131,26 +131,24 @@ describe('apply', () => {
     }),
   );
 
-  test.each([
-    ['true', 0, 1],
-    ['false', 1, 0],
-  ])(
-    'waits for a plain Job of the first stage, which runs "%s"',
-    onCluster(async (user, command, code, sets) => {
-      const staged = (name, stage) => ({ name, labels: { 'statefulkit.io/stage': stage } });
-      const template = {
-        spec: { restartPolicy: 'Never', containers: [{ name: 'main', image: 'tool', command: [command] }] },
-      };
-      const job = {
-        apiVersion: 'batch/v1',
-        kind: 'Job',
-        metadata: staged('first', 'migrate'),
-        spec: { backoffLimit: 0, template },
-      };
-      const input = [{ ...statefulSet(), metadata: staged('db', 'workload') }, job];
-      expect(await user.try('apply -', { input })).toMatchObject({ code });
-      expect(user.list('statefulsets.apps')).toHaveLength(sets);
-    }, null),
+  test(
+    "takes an autoscaled set's count from kubectl before it applies the set",
+    onCluster(async (user) => {
+      const key = 'kubectl.kubernetes.io/last-applied-configuration';
+      const [running] = user.list('statefulsets.apps');
+      user.cluster.store.patch(running, { metadata: { annotations: { [key]: '{"spec":{"replicas":2}}' } } });
+      const labels = { 'statefulkit.io/stage': 'workload', 'statefulkit.io/autoscaled': 'true' };
+      const { history } = user.cluster.store;
+      const before = history.length;
+      await user.run('apply -', { input: [{ ...statefulSet(), metadata: { name: 'db', labels } }] });
+      const [{ metadata }] = history
+        .slice(before)
+        .flatMap(({ object }) => (object.kind === 'StatefulSet' ? object : []));
+      expect([metadata.annotations[key], metadata.labels?.['statefulkit.io/autoscaled']]).toEqual([
+        '{"spec":{}}\n',
+        undefined,
+      ]);
+    }),
   );
 
   test(

@@ -71,6 +71,11 @@ test.each<[string, Define, string[]]>([
     (chart, { target }) => new kit.OneWayAutoscaler(chart, 's', { target, maxReplicas: 3, refuseScaleIn: true }),
     POLICY,
   ],
+  [
+    'ReplicaCountPolicy',
+    (chart) => new kit.ReplicaCountPolicy(chart, 'keep'),
+    ['MutatingAdmissionPolicy is unknown', 'MutatingAdmissionPolicyBinding is unknown'],
+  ],
 ])('%s is what needs a later version', (_, define, expected) => {
   expect(violationsOf(define)).toEqual(expected);
 });

@@ -1,6 +1,6 @@
 import { Chart, Duration, JsonPatch } from 'cdk8s';
 import * as kplus from 'cdk8s-plus-27';
-import { ClaimRetention, FloorHook, StatefulSetRef } from 'statefulkit';
+import { ClaimRetention, FloorHook, ReplicaCountPolicy, StatefulSetRef } from 'statefulkit';
 import { MAIN, newApp, newChart, oneWay, ruled, synth } from './fixtures';
 
 const { Metric, MetricTarget } = kplus;
@@ -215,7 +215,8 @@ describe('RuleAutoscaler', () => {
     expect(set.metadata.labels).toEqual({
       ...{ overscaler: 'true', 'min-replicas': '2', 'max-replicas': '9', 'autoscaler-count': '4' },
       ...{ 'metric-1': 'cpu-usage-percent', 'metric-2': 'uptime' },
-      ...{ 'rule-1': rules[0], 'rule-2': rules[1], 'rule-3': rules[2], 'statefulkit.io/stage': 'workload' },
+      ...{ 'rule-1': rules[0], 'rule-2': rules[1], 'rule-3': rules[2] },
+      ...{ 'statefulkit.io/stage': 'workload', 'statefulkit.io/autoscaled': 'true' },
     });
     expect(set.spec.template).toEqual(synth(newApp()).set.spec.template);
   });
@@ -232,10 +233,6 @@ describe('RuleAutoscaler', () => {
     expect(rights.filter((right) => /nodes|metrics/.test(right))).toEqual(expected);
   });
 
-  test('lets a set that may shrink delete its claims', () => {
-    expect(() => synth(ruled({ target: newApp(DELETING), rules: REDUCE }))).not.toThrow();
-  });
-
   const labelled = (labels) => ({ target: newApp({ metadata: { labels } }) });
   test.each<[() => object, string]>([
     [() => ({ rules: [] }), 'shop/rules: rules is []; give a list'],
@@ -244,6 +241,7 @@ describe('RuleAutoscaler', () => {
       () => ({ rules: [...REDUCE, 'cpu_greater_9_scale'] }),
       'rules[1] is "cpu_greater_9_scale"; replace "cpu" with one of',
     ],
+    [() => ({ target: newApp(DELETING), rules: REDUCE }), 'shop/db deletes its claims whenScaled'],
     [() => ({ runtime: undefined }), 'runtime is missing'],
     [() => ({ cooldown: 60 }), 'cooldown is 60; give a Duration'],
     [() => ({ cooldown: Duration.seconds(NaN) }), 'cooldown is'],
@@ -253,5 +251,28 @@ describe('RuleAutoscaler', () => {
     [() => labelled({ 'rule-x': REDUCE[0] }), 'move it to rules'],
   ])('refuses bad props (%#)', (props, message) => {
     expect(() => synth(ruled(props()))).toThrow(message);
+  });
+});
+
+describe('ReplicaCountPolicy', () => {
+  function manifests(props?: { namespace: string }) {
+    return Chart.of(new ReplicaCountPolicy(newChart(), 'keep', props)).toJson();
+  }
+
+  test("covers every namespace, and not just its chart's", () => {
+    const [policy, binding] = manifests();
+    const name = 'replica-count.statefulkit.io';
+    expect([policy.metadata, binding.metadata, binding.spec]).toEqual([{ name }, { name }, { policyName: name }]);
+    expect(policy.spec.matchConstraints.namespaceSelector).toEqual({});
+  });
+
+  test('for one namespace has a name of its own', () => {
+    const [{ metadata, spec }] = manifests({ namespace: 'web' });
+    expect(metadata).toEqual({ name: 'web-replica-count.statefulkit.io' });
+    expect(spec.matchConstraints.namespaceSelector).toEqual({ matchLabels: { 'kubernetes.io/metadata.name': 'web' } });
+  });
+
+  test.each(['', 'Web', 'a,b'])('refuses the namespace "%s"', (namespace) => {
+    expect(() => manifests({ namespace })).toThrow(`shop/keep: namespace is "${namespace}"; give up to 63`);
   });
 });

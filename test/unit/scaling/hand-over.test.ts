@@ -10,7 +10,8 @@ const KEY = 'kubectl.kubernetes.io/last-applied-configuration';
 
 function statefulSet(applied?: object) {
   const annotations = applied ? { [KEY]: `${JSON.stringify(applied)}\n`, z: '' } : {};
-  const set = { metadata: { resourceVersion: '10', annotations }, spec: { replicas: 3 }, status: { replicas: 2 } };
+  const metadata = { name: 'db', resourceVersion: '10', annotations };
+  const set = { metadata, spec: { replicas: 3 }, status: { replicas: 2 } };
   const scales: object[] = [];
   const handler: Handler = ({ verb, subresource, body }) => {
     if (verb === 'get') return [200, set];
@@ -23,7 +24,15 @@ function statefulSet(applied?: object) {
   return { set, scales, handler, applied: () => JSON.parse(annotations[KEY]!) };
 }
 
-/** The program, with the second try that its Job gives it. */
+/** Answers for a set that is missing at the first look, under this lock. */
+function missingAtFirst(handler: Handler, lock: object): Handler {
+  let looks = 0;
+  return (request) => {
+    if (request.plural === 'leases') return [200, { metadata: { name: 'db-migration-lock' }, spec: lock }];
+    return looks++ === 0 ? [404, {}] : handler(request);
+  };
+}
+
 const runProgram: typeof runScript = (manifests, pod, handler) => {
   const request = async (given) => {
     const route = routeOf(given);
@@ -31,13 +40,10 @@ const runProgram: typeof runScript = (manifests, pod, handler) => {
     const [status, body] = isAllowed ? await handler({ ...route, body: given.body }) : [403, { message: 'forbidden' }];
     return { status, body: structuredClone(body) };
   };
-  const attempt = () => handOver(new Kube({ request, watch: jest.fn() }, 'shop'), 'db');
-  return attempt()
-    .catch(attempt)
-    .then(
-      () => ({ code: 0, output: '' }),
-      ({ message }) => ({ code: 1, output: message }),
-    );
+  return handOver(new Kube({ request, watch: jest.fn() }, 'shop'), 'db').then(
+    () => ({ code: 0, output: '' }),
+    ({ message }) => ({ code: 1, output: message }),
+  );
 };
 
 describe.each([
@@ -71,9 +77,27 @@ describe.each([
     expect((await run(all, pod, () => [404, {}])).code).toBe(0);
   });
 
-  test.each(withoutEachVerb(all, /handover/))('fails without %s', async (_, weaker) => {
+  test.each([
+    ['waits for a missing set while a migration holds the lock', { holderIdentity: 'move/' }, [{ replicas: 3 }]],
+    ['takes a missing set for a new one when the lock is free', { leaseDurationSeconds: 20 }, []],
+  ])('%s', async (_, lock, scales) => {
+    const db = statefulSet();
+    expect((await run(all, pod, missingAtFirst(db.handler, lock))).code).toBe(0);
+    expect(db.scales).toEqual(scales);
+  });
+
+  test('leaves a set that is being deleted for its successor', async () => {
+    const [old, next] = [statefulSet(), statefulSet()];
+    Object.assign(old.set.metadata, { deletionTimestamp: '2026-01-01T00:00:00Z' });
+    let looks = 0;
+    await run(all, pod, (request) => ((looks += Number(request.verb === 'get')) === 1 ? old : next).handler(request));
+    expect([old.scales, next.scales]).toEqual([[], [{ replicas: 3 }]]);
+  });
+
+  test.each(withoutEachVerb(all, /handover/))('fails without %s', async (right, weaker) => {
     const { handler } = statefulSet({ spec: { replicas: 3, selector: {} } });
-    const { code, output } = await run(weaker, pod, handler, { patience: 1 });
+    const onNewCluster: Handler = () => [404, {}];
+    const { code, output } = await run(weaker, pod, right === 'get leases' ? onNewCluster : handler, { patience: 1 });
     expect([code, output]).toEqual([1, expect.stringContaining(refusal)]);
   });
 });

@@ -10,7 +10,12 @@ import { routeOf } from '../../fake/api/route';
 
 export const TOKEN = 'a-very-secret-token';
 
-export type Handler = (request: { verb: string; subresource?: string; body: any }) => Answer | Promise<Answer>;
+export type Handler = (request: {
+  verb: string;
+  plural: string;
+  subresource?: string;
+  body: any;
+}) => Answer | Promise<Answer>;
 type Answer = [status: number, body: object];
 
 const scratch = mkdtempSync(join(tmpdir(), 'statefulkit-scripts-'));
