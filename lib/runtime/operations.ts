@@ -10,7 +10,7 @@ import { type Findings, preflight } from './migration/preflight';
 import type { Log } from './support/log';
 
 export { readJournal };
-export { type Leftover, leftovers } from './migration/leftovers';
+export { keepsVolumes, type Leftover, leftovers } from './migration/leftovers';
 
 export interface TakeOverOptions {
   /** Turn the run back, even after its success. Otherwise it goes on as it was going. */

@@ -1,6 +1,7 @@
 import type { Command } from 'commander';
-import { foremost, hasMoved, runsOf } from '../runs/find';
+import { foremost, runsOf } from '../runs/find';
 import { hasEnded, phaseOf } from '../runs/phase';
+import { hasMoved } from '../runs/survey';
 import { turnBack } from '../runs/turn-back';
 import type { Session } from '../session';
 import { commandOnSet, type Open, withExamples } from './command';

@@ -24,8 +24,3 @@ export function foremost(runs: readonly Run[]): Run {
 export async function findRun(kube: Kube, name: string): Promise<Run> {
   return foremost(await runsOf(kube, name));
 }
-
-/** Whether the run has moved volumes, and nothing has moved them back. */
-export function hasMoved({ journal }: Run): boolean {
-  return journal?.phase === 'Succeeded' && Boolean(journal.migration?.moves.length);
-}

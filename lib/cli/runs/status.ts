@@ -7,7 +7,6 @@ import { whyUnscheduled } from '../../runtime/kube/pods';
 import { describeGoal } from '../display/changes';
 import { oneLine } from '../display/words';
 import type { Session } from '../session';
-import { hasMoved } from './find';
 import { hasEnded, phaseOf, presentJournal, type ShownPhase } from './phase';
 import { type ReplicaStatus, replicasOf } from './replicas';
 import { type Run, subjectOf } from './survey';
@@ -104,7 +103,6 @@ function lastWords(pod: V1Pod | undefined): string | undefined {
 
 function nextCommands(run: Run, phase: ShownPhase): [words: string, effect: string][] {
   const name = subjectOf(run.plan);
-  const { migration } = run.plan;
   switch (phase) {
     case 'Held':
       return [[`migrate ${name}`, 'cut over now']];
@@ -118,7 +116,7 @@ function nextCommands(run: Run, phase: ShownPhase): [words: string, effect: stri
     case 'RolledBack':
       return run.job ? [[`retry ${name}`, 'run it again']] : [];
     case 'Succeeded':
-      if (!hasMoved(run) || !migration?.keepOldVolumes) return [];
+      if (!run.hasOldVolumes) return [];
       return [
         [`cleanup ${name}`, 'delete the old volumes'],
         [`rollback ${name}`, 'go back to them'],

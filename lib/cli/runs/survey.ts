@@ -4,7 +4,8 @@ import { Label } from '../../formats/names';
 import { parsePlan, type Plan } from '../../formats/plan';
 import { JOURNAL_KEY, lockOf, type Part, PLAN_KEY, RunnerAnnotation } from '../../formats/run';
 import type { Kube } from '../../runtime/kube/kube';
-import { ConfigMaps, Jobs, type KubeObject, Leases, type Live, Pods } from '../../runtime/kube/resources';
+import { Claims, ConfigMaps, Jobs, type KubeObject, Leases, type Live, Pods } from '../../runtime/kube/resources';
+import { keepsVolumes } from '../../runtime/operations';
 import { hasInventory } from '../start/inventory';
 
 /** What a namespace holds of one run. Any part may be missing: a journal outlives the manifests. */
@@ -20,6 +21,8 @@ export interface Run {
   /** The runner's pods, oldest first. */
   readonly pods: Live<V1Pod>[];
   readonly lock?: V1Lease;
+  /** Whether a migration that has succeeded still has its old volumes. Only `survey` finds out. */
+  readonly hasOldVolumes?: boolean;
 }
 
 interface Objects {
@@ -40,7 +43,14 @@ export async function survey(kube: Kube): Promise<Run[]> {
     kube.of(Pods).list(RUNNERS),
     kube.of(Leases).list(),
   ]);
-  return runsIn(kube.namespace, { jobs, pods, leases, maps: await kube.of(ConfigMaps).list(OF_RUNS) });
+  const runs = runsIn(kube.namespace, { jobs, pods, leases, maps: await kube.of(ConfigMaps).list(OF_RUNS) });
+  const claims = runs.some(hasMoved) ? await kube.of(Claims).list() : [];
+  return runs.map((run) => ({ ...run, hasOldVolumes: hasMoved(run) && keepsVolumes(run.journal!, claims) }));
+}
+
+/** Whether the run has moved volumes, and nothing has moved them back. */
+export function hasMoved({ journal }: Run): boolean {
+  return journal?.phase === 'Succeeded' && Boolean(journal.migration?.moves.length);
 }
 
 /** Gives a function that reads one run from copies, which watches keep current until the client's signal aborts. */

@@ -30,7 +30,7 @@ export async function leftovers(kube: Kube, journal: Journal): Promise<Leftover[
   const spec = journal.plan.migration;
   if (!spec) return [];
   const [all, pods] = await Promise.all([kube.of(Claims).list(), kube.of(Pods).list()]);
-  const claims = new Map(all.map((claim) => [claim.metadata.name, claim]));
+  const claims = byName(all);
   const unfinished = isOver(journal) ? undefined : 'its migration is not over';
   const homes = new Set(journal.migration?.moves.flatMap(({ pairs, home }) => pairs.map((pair) => pair[home].volume)));
   // A claim that the set made afresh is bound too, but to an empty volume.
@@ -63,6 +63,15 @@ export async function leftovers(kube: Kube, journal: Journal): Promise<Leftover[
     // With whenDeleted: Delete, its claims would go with it.
     ...(await supersededSet(kube, journal, kept.find(({ refusal }) => refusal)?.refusal)),
   ];
+}
+
+/** Whether any of a namespace's claims holds a volume that this migration has kept. */
+export function keepsVolumes(journal: Journal, claims: readonly Claim[]): boolean {
+  return copiesOf(journal, byName(claims)).length > 0;
+}
+
+function byName(claims: readonly Claim[]): Map<string, Claim> {
+  return new Map(claims.map((claim) => [claim.metadata.name, claim]));
 }
 
 function copiesOf(journal: Journal, claims: ReadonlyMap<string, Claim>): Copy[] {

@@ -34,13 +34,17 @@ test(
       (chart, runtime) =>
         new StorageMigration(chart, 'move', { target: StatefulSetRef.named('db'), storageClass: 'premium', runtime }),
     );
+    expect((await user.status()).next.map(({ effect }) => effect)).toEqual([
+      'delete the old volumes',
+      'go back to them',
+    ]);
     const listed = JSON.parse(await user.run('cleanup db -y -o json'));
     expect(listed).toMatchObject(Array(2).fill({ kind: 'PersistentVolumeClaim', deleted: true }));
     await pass(5);
     expect(await user.run('cleanup db')).toBe('There is nothing to delete.\n');
     expect(await user.fail('rollback db')).toMatch(/data-db-0/);
     await user.expectIntact();
-    expect(await user.status()).toMatchObject({ phase: 'Succeeded' });
+    expect(await user.status()).toMatchObject({ phase: 'Succeeded', next: [] });
   }),
 );
 
