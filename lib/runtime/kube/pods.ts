@@ -1,4 +1,4 @@
-import type { V1Pod } from '@kubernetes/client-node';
+import type { V1ContainerStateTerminated, V1ContainerStatus, V1Pod } from '@kubernetes/client-node';
 
 export function isReady(pod: V1Pod | undefined): boolean {
   return pod !== undefined && !pod.metadata?.deletionTimestamp && reportsReady(pod);
@@ -23,13 +23,26 @@ export function whyUnscheduled(pod: V1Pod | undefined): string | undefined {
   return pod?.status?.conditions?.find(({ type, status }) => type === 'PodScheduled' && status === 'False')?.message;
 }
 
-/** How a container of the pod failed, with the last line of its termination message. */
-export function lastWordsOf({ status }: V1Pod): string | undefined {
-  const containers = [...(status?.initContainerStatuses ?? []), ...(status?.containerStatuses ?? [])];
-  const end = containers
-    .map((each) => each.state?.terminated ?? each.lastState?.terminated)
-    .find((each) => each?.exitCode);
-  if (!end) return status?.message;
+/** How a container that is down failed, with the last line of its termination message. */
+export function lastWordsOf(pod: V1Pod): string | undefined {
+  const ends = containersOf(pod).map(({ state, lastState }) =>
+    state?.running ? undefined : (state?.terminated ?? lastState?.terminated),
+  );
+  return firstFailure(ends) ?? pod.status?.message;
+}
+
+/** The same of a container that runs again. That may be long ago, and no cause of today's trouble. */
+export function earlierFailureOf(pod: V1Pod): string | undefined {
+  return firstFailure(containersOf(pod).map(({ state, lastState }) => state?.running && lastState?.terminated));
+}
+
+function containersOf({ status }: V1Pod): V1ContainerStatus[] {
+  return [...(status?.initContainerStatuses ?? []), ...(status?.containerStatuses ?? [])];
+}
+
+function firstFailure(ends: readonly (V1ContainerStateTerminated | undefined)[]): string | undefined {
+  const end = ends.find((each) => each?.exitCode);
+  if (!end) return undefined;
   const how = end.reason === 'OOMKilled' ? 'out of memory' : `exit code ${end.exitCode}`;
   return [how, end.message?.trim().split('\n').pop()?.slice(0, 300)].filter(Boolean).join(': ');
 }

@@ -1,6 +1,6 @@
 import type { V1Pod } from '@kubernetes/client-node';
 import type { Kube } from '../kube/kube';
-import { lastWordsOf, whyUnscheduled } from '../kube/pods';
+import { earlierFailureOf, lastWordsOf, whyUnscheduled } from '../kube/pods';
 import { Events, type KubeObject, type Live } from '../kube/resources';
 
 /** What Kubernetes last warned of about this object. */
@@ -15,5 +15,7 @@ export async function warningOf(kube: Kube, object: Live<KubeObject> | undefined
 export async function troubleOf(kube: Kube, pod: Live<V1Pod> | undefined): Promise<string> {
   if (!pod) return 'it does not exist';
   const known = whyUnscheduled(pod) ?? lastWordsOf(pod) ?? (await warningOf(kube, pod));
-  return known ?? `it is ${pod.metadata.deletionTimestamp ? 'Terminating' : pod.status?.phase}`;
+  const now = known ?? `it is ${pod.metadata.deletionTimestamp ? 'Terminating' : pod.status?.phase}`;
+  const earlier = earlierFailureOf(pod);
+  return earlier ? `${now}; before its last restart, ${earlier}` : now;
 }
