@@ -93,13 +93,16 @@ async function checkPlaces(
   if (migration.names.sideBySide || moves.length === 0) return remote;
   const nodes = await migration.kube.of(Nodes).list();
   await migration.each(moves, async ({ kube, state }, move) => {
-    const reaching = async (volumes: (string | undefined)[]): Promise<typeof nodes> => {
+    const reaching = async (volumes: readonly (string | undefined)[]): Promise<typeof nodes> => {
       const found = await Promise.all(volumes.map((name) => kube.of(Volumes).get(name!)));
       return nodes.filter((node) => found.every((volume) => volume && reaches(node, volume)));
     };
-    const made = move.pairs.map((pair) => volumeOf(move, pair));
-    const homes = (await reaching([...made, ...(move.fixed ?? [])])).filter(
-      (node) => fitsNode(state.placement as Placement, node) && (!move.zones || zoneOfNode(node) === move.zones.new),
+    const far = await reaching(move.pairs.map((pair) => volumeOf(move, pair)));
+    const homes = (await reaching(move.fixed ?? [])).filter(
+      (node) =>
+        far.includes(node) &&
+        fitsNode(state.placement as Placement, node) &&
+        (!move.zones || zoneOfNode(node) === move.zones.new),
     );
     if (homes.length === 0) {
       const where = move.zones ? `in ${move.zones.new}` : 'that the app may use';
@@ -107,7 +110,7 @@ async function checkPlaces(
         `no node ${where} reaches all the volumes of ${move.name}; use a class with volumeBindingMode WaitForFirstConsumer`,
       );
     }
-    const [near, far] = [await reaching(move.pairs.map((pair) => pair.old.volume)), await reaching(made)];
+    const near = await reaching(move.pairs.map((pair) => pair.old.volume));
     const current = migration.nodeOf(move);
     if (!near.some((node) => far.includes(node) && (current ?? node.metadata.name) === node.metadata.name))
       remote.add(move);
