@@ -2,17 +2,18 @@ import { type ChildProcess, spawn } from 'node:child_process';
 import { once } from 'node:events';
 import { readFileSync } from 'node:fs';
 import { request } from 'node:https';
-import { type AddressInfo, createServer } from 'node:net';
 import { text } from 'node:stream/consumers';
 import type { Chart } from 'cdk8s';
 import { Runtime, Vault, type VaultProps, VaultSetup } from 'statefulkit';
+import { freePort } from '../../support/free-port';
 import { clusterSetting, eventually, type Namespace, RUNTIME_IMAGE } from '../support';
 
 /** A real Vault with a private CA that belongs to one test, so that the test may seal it and leaves no lease behind. */
 export class VaultServerProcess {
   static async start(ns: Namespace) {
     const folder = ns.newFolder();
-    const listen = `${clusterSetting('SITE_IP')}:${await freePort()}`;
+    const host = clusterSetting('SITE_IP');
+    const listen = `${host}:${await freePort(host)}`;
     const flags = [
       '-dev-tls',
       `-dev-tls-cert-dir=${folder}`,
@@ -157,12 +158,4 @@ export async function withVault(ns: Namespace, body: (server: VaultServerProcess
   } finally {
     server.stop();
   }
-}
-
-async function freePort() {
-  const probe = createServer().listen(0, clusterSetting('SITE_IP'));
-  await once(probe, 'listening');
-  const { port } = probe.address() as AddressInfo;
-  await once(probe.close(), 'close');
-  return port;
 }

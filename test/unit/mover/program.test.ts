@@ -1,10 +1,9 @@
 import { randomBytes } from 'node:crypto';
-import { once } from 'node:events';
 import * as fs from 'node:fs';
-import { type AddressInfo, createServer } from 'node:net';
 import { networkInterfaces } from 'node:os';
 import { join } from 'node:path';
 import type { Assignment } from '../../../lib/formats/mover';
+import { freePort } from '../../support/free-port';
 import { mknod, setAcl, setXattr } from './support/libc';
 import { AS_ROOT, asUser, bundle, Pod } from './support/pod';
 import { snapshot } from './support/snapshot';
@@ -22,8 +21,16 @@ onLinux('the bundled mover', () => {
   beforeAll(() => void (image = bundle(folder())));
   beforeEach(() => void (data = { name: 'data', source: volume(), target: volume() }));
 
+  // A timeout alone does not say which mover is stuck, or why.
+  const pods: Pod[] = [];
+  afterEach(() => {
+    const started = pods.splice(0);
+    if (started.some((pod) => pod.isAwaited)) throw new Error(started.map((pod) => pod.describe()).join('\n'));
+  });
+
   async function start(assignment: Partial<Assignment> = {}, rights = isRoot ? AS_ROOT : []): Promise<Pod> {
     const pod = await Pod.start(image, { volumes: [data], progressSeconds: 0.05, ...assignment }, rights);
+    pods.push(pod);
     afterTest(() => pod.stop());
     return pod;
   }
@@ -59,10 +66,8 @@ onLinux('the bundled mover', () => {
   test.each(LOOPBACKS)('sends to another at %s, and logs no key', async (host) => {
     put(data.source, { large: randomBytes(5 * MIB), 'folder/small': 'a' });
     setXattr(from('folder'), 'user.tag', 'b');
-    const [spare, key, keyFile] = [createServer(), randomBytes(16).toString('hex'), join(folder(), 'key')];
-    await once(spare.listen(0, '127.0.0.1'), 'listening');
-    const link = { host, port: (spare.address() as AddressInfo).port, keyFile };
-    spare.close();
+    const [key, keyFile] = [randomBytes(16).toString('hex'), join(folder(), 'key')];
+    const link = { host, port: await freePort(), keyFile };
     fs.writeFileSync(keyFile, key);
     const sender = await start({ role: 'send', link, volumes: [{ ...data, target: undefined }] });
     const receiver = await start({ role: 'receive', link, volumes: [{ ...data, source: undefined }] });

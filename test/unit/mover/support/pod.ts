@@ -70,6 +70,16 @@ export class Pod {
   private readonly events = new EventEmitter();
   private readonly server = createServer((request, response) => void this.answer(request, response));
 
+  get isAwaited(): boolean {
+    return this.events.listenerCount('change') > 0;
+  }
+
+  describe(): string {
+    const state = this.ended ? `has ended with ${this.process.signalCode ?? this.process.exitCode}` : 'runs';
+    const [order, report] = [this.orders.data, this.reports.at(-1)].map((one) => JSON.stringify(one));
+    return `A mover ${state}.\nIts order: ${order}\nIts last report: ${report}\n${this.log}`;
+  }
+
   /** Returns the order's id. */
   order(action: Order['action'], rest: Partial<Order> = {}): string {
     const order: Order = { podUid: this.uid, action, id: randomUUID(), ...rest };
